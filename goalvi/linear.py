@@ -7,8 +7,9 @@ from threading import Thread
 import numpy as np
 from scipy import sparse
 
+from goalvi.chains import Chain, chain_of
 from goalvi.gains import gains
-from goalvi.krylov import Chain, chain_of, correction
+from goalvi.krylov import correction
 from goalvi.operators import ROUNDING, TINY
 from goalvi.table import Floats, Table, transition_matrix
 

@@ -13,7 +13,7 @@ import goalvi as gv
 from benchmarks import classics
 from benchmarks.measure import residual
 from benchmarks.problems import random_sparse
-from goalvi import krylov
+from goalvi import chains, krylov
 from goalvi.banded import eliminate
 from goalvi.reachability import outward
 from goalvi.solvers.run import Run
@@ -70,28 +70,74 @@ def test_rows_are_shared_only_if_they_are_the_same(seed, n):
     assert_array_equal(pairs % actions, q.argmax(axis=1))
 
 
-@given(st.integers(0, 2**32), st.sampled_from([1, 3, 30]))
-def test_passing_over_actions_never_changes_a_backup(seed, outcomes):
+def test_one_long_row_is_shared_although_most_rows_are_not():
+    n = 200  # each state may step on, or start afresh anywhere
+    P = [np.roll(np.eye(n), 1, axis=1), np.full((n, n), 1 / n)]
+    assert len(improver(gv.MDP.from_arrays(P, np.zeros((n, 2)), 0.9)).shared.example) == n + 1
+    assert improver(classics.fishery(60)).shared is None
+
+
+@given(st.integers(0, 2**32), st.sampled_from([1, 3, 300]), st.sampled_from([40, 6000]))
+def test_passing_over_actions_never_changes_a_backup(seed, outcomes, kinds):
     # The values move by large steps and small, in some states or all, and many actions tie.
     random, n = np.random.default_rng(seed), 30
     states = np.repeat(np.arange(n), random.integers(1, 200, size=n))
     actions = np.arange(len(states)) - np.searchsorted(states, states)
-    rows = np.array(
-        [np.bincount(random.integers(n, size=outcomes), minlength=n) for _ in range(40)]
-    )
-    P, r = (
-        rows[random.integers(40, size=len(states))] / outcomes,
-        random.integers(4, size=len(states)),
-    )
+    rows = random.multinomial(outcomes, np.full(n, 1 / n), kinds) / outcomes
+    P, r = rows[random.integers(kinds, size=len(states))], random.integers(4, size=len(states))
     mdp, v = gv.MDP.from_pairs(states, actions, P, r, 0.9), np.zeros(n)
-    backup = WideImprover(mdp)
+    backup, pairs = WideImprover(mdp), mdp.table.first_pair[:-1]
     for step in random.choice([0, 1e-9, 0.01, 0.3, 10], 12):
         v = v + step * random.normal(size=n) * (random.random(n) < random.random())
         q = np.full((n, 200), -np.inf)
         q[states, actions] = r + 0.9 * (P * v).sum(axis=1)
-        improved, pairs = backup(v)
-        assert_allclose(improved, q.max(axis=1), rtol=0, atol=1e-13)
+        sampling = random.random() < 0.3  # which need only do as well as the pairs before
+        least = q[np.arange(n), actions[pairs]] if sampling else q.max(axis=1)
+        improved, pairs = backup(v, sampling)
+        assert (improved >= least - 1e-13).all()
         assert_allclose(q[np.arange(n), actions[pairs]], improved, rtol=0, atol=1e-13)
+
+
+def test_a_sample_of_the_actions_never_ends_a_solve():
+    # Only state 0 pays, and only action 13 leads back there. A sample without it gains nothing.
+    random, n = np.random.default_rng(0), 60
+    P, R = random.random((20, n, n)), np.zeros((n, 20))
+    P[:, :, 0], P[13, 1:], R[0] = 0, np.eye(n)[0], 1
+    mdp = gv.MDP.from_arrays(P / P.sum(axis=2, keepdims=True), R, 0.9)
+    assert improver(mdp).can_sample
+    solution = gv.modified_policy_iteration(mdp, 1e-9)
+    assert_allclose(solution.values, np.r_[1, np.full(n - 1, 0.9)] / (1 - 0.81), atol=1e-7)
+
+
+RUNS = st.lists(st.tuples(st.integers(0, 3), st.integers(1, 30)), min_size=1, max_size=6)
+
+
+@given(RUNS, st.integers(0, 2**32))
+def test_rows_with_runs_and_gaps_are_summed_and_cut_in_the_right_place(runs, seed):
+    used = np.concatenate([np.repeat([0, 1], run) for run in runs])
+    random, n = np.random.default_rng(seed), len(used)
+    row, x = used * random.random(n), random.normal(size=n)
+    row /= row.sum()
+    table = gv.MDP.from_arrays([np.tile(row, (n, 1))], np.zeros((n, 1)), 0.9).table
+    chain = chains.chain_of(table, 0.9, np.zeros(n, np.uint32))
+    for state, cuts in enumerate(chain.cuts):
+        below = chains.weighted_sum(table.successor, table.probability, *cuts[:2], x)
+        above = chains.weighted_sum(table.successor, table.probability, *cuts[2:], x)
+        assert below == pytest.approx(row[:state] @ x[:state], abs=1e-14)
+        assert above == pytest.approx(row[state + 1 :] @ x[state + 1 :], abs=1e-14)
+
+
+@pytest.mark.parametrize(("reach", "size"), [(7, 1), (100, 1), (100, 1e200), (100, 0)])
+def test_the_krylov_methods_agree_with_a_dense_solve_on_long_rows(reach, size):
+    # With a short reach the ring mixes slowly, and BiCGSTAB must go on from where GCR stops.
+    random, n = np.random.default_rng(0), 400
+    P = sum(np.roll(np.diag(random.random(n)), k, axis=1) for k in range(-reach, reach + 1))
+    P, b = P / P.sum(axis=1, keepdims=True), random.normal(size=n)
+    table = gv.MDP.from_arrays([P], np.zeros((n, 1)), 0.99).table
+    chain = chains.chain_of(table, 0.99, np.arange(n, dtype=np.uint32))
+    x, steps = krylov.correction(chain, size * b, 1e-9, 1e-9)
+    assert_allclose(x, size * np.linalg.solve(np.eye(n) - 0.99 * P, b), rtol=0, atol=1e-6 * size)
+    assert steps < 50
 
 
 def test_compensated_sweeps_solve_the_same_equations_and_suit_a_queue():
@@ -99,8 +145,8 @@ def test_compensated_sweeps_solve_the_same_equations_and_suit_a_queue():
     policy, steps = mdp.table.first_pair[:-1].copy(), []
     _, _, P, r = mdp.to_pairs()
     exact = spsolve(sparse.eye_array(mdp.n_states, format="csr") - mdp.gamma * P[policy], r[policy])
-    for prepare in (lambda chain: None, krylov.compensate):
-        prepare(chain := krylov.chain_of(mdp.table, mdp.gamma, policy))
+    for prepare in (lambda chain: None, chains.compensate):
+        prepare(chain := chains.chain_of(mdp.table, mdp.gamma, policy))
         values, made = krylov.correction(chain, r[policy], 1e-10, 1e-10)
         assert_allclose(values, exact, rtol=1e-6)
         steps.append(made)
@@ -114,7 +160,7 @@ def test_elimination_agrees_with_a_dense_solve(seed, down, up, gamma):
     P += np.diag(P.sum(axis=1) == 0)
     P, b = P / P.sum(axis=1, keepdims=True), random.normal(size=n)
     table = gv.MDP.from_arrays([P], b[:, None], gamma).table
-    chain = krylov.chain_of(table, gamma, np.arange(n, dtype=np.uint32))
+    chain = chains.chain_of(table, gamma, np.arange(n, dtype=np.uint32))
     x = eliminate(chain.cuts, table.successor, table.probability, gamma, up, b)
     assert_allclose(x, np.linalg.solve(np.eye(n) - gamma * P, b), rtol=1e-7, atol=1e-9)
 

@@ -32,6 +32,8 @@ def _has_fringe(table: Table, values: Floats, least: float, faint: float) -> boo
     for state in range(len(values)):
         if values[state] <= faint:
             for pair in range(table.first_pair[state], table.first_pair[state + 1]):
+                if table.reward[pair] < least:  # no route to the prize takes it
+                    continue
                 for k in range(table.first_outcome[pair], table.first_outcome[pair + 1]):
                     if table.reward[pair] > least or values[table.successor[k]] > faint:
                         return True

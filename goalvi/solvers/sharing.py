@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from goalvi.compiled import compiled, lean
+from goalvi.compiled import compiled, lean, prefetch
 from goalvi.table import Indices, Table
 
 PRIME, MIXER = np.uint64(2**31 - 1), np.uint64(950706376)  # small enough never to overflow
-WORTHWHILE = 0.75  # different rows to a pair, beyond which sharing is given up
+WORTHWHILE = 0.5  # the most of the outcomes that the different rows may hold, for sharing to pay
+FAIR_TRIAL = 3  # different rows to a state, after which the pairs so far stand for all
 ONE, LONG = np.uint32(1), np.uint32(16)
+LEAD = 8  # rows between asking memory for a thing and needing it
 Bits = NDArray[np.uint64]  # the probabilities, as whole numbers that can be hashed
 
 
@@ -48,6 +50,7 @@ def _same(table: Table, bits: Bits, one: np.uint32, other: np.uint32) -> bool:
         ):
             last = np.uint32(last - ONE)
         return not last
+    prefetch(successor, j + LEAD * length)  # a row's ends alone make no pattern to be foreseen
     differences = np.uint64(0)  # with no early exit, the processor compares several at once
     for k in range(length):
         differences |= bits[i + k] ^ bits[j + k]
@@ -59,14 +62,13 @@ def _same(table: Table, bits: Bits, one: np.uint32, other: np.uint32) -> bool:
 
 @compiled
 def _share(table: Table, bits: Bits, recent: Indices, shared: Shared) -> int:
-    """Number the different rows, and count them. `recent` is a hash table of pairs.
+    """Number the different rows and count them, or return 0 if they hold too many of the outcomes.
 
-    Rows tend to come again in their old order, so a match is followed for as long as it lasts.
+    `recent` is a hash table of pairs. Rows tend to come again in their old order, so a match is
+    followed for as long as it lasts.
     """
-    rows, pair = 0, np.uint32(0)
+    rows, outcomes, pair, first = 0, 0, np.uint32(0), table.first_outcome
     while pair < len(shared.row):
-        if 2 * rows > len(recent) and rows > WORTHWHILE * pair:
-            return len(shared.row)
         slot = _mark(table, bits, pair) % np.uint64(len(recent))
         earlier, recent[slot], began = recent[slot], pair, pair
         while earlier < pair < len(shared.row) and _same(table, bits, earlier, pair):
@@ -75,12 +77,16 @@ def _share(table: Table, bits: Bits, recent: Indices, shared: Shared) -> int:
         if pair == began:  # a row whose match was overwritten is listed twice, which does no harm
             shared.example[rows], shared.row[pair] = pair, rows
             rows, pair = rows + 1, np.uint32(pair + ONE)
+            outcomes += int(first[pair] - first[began])
+            judged = first[pair] if rows > FAIR_TRIAL * len(table.first_pair) else len(bits)
+            if outcomes > WORTHWHILE * judged:
+                return 0
     return rows
 
 
 def shared_rows(table: Table) -> Shared | None:
-    """Return the different rows, if there are few enough to be worth looking up."""
+    """Return the different rows, if they are few enough to be worth looking up."""
     example, row = np.empty((2, len(table.reward)), np.uint32)
     recent = np.zeros(32 * len(table.first_pair) + 1, np.uint32)
     rows = _share(table, table.probability.view(np.uint64), recent, Shared(example, row))
-    return Shared(example[:rows], row) if rows < WORTHWHILE * len(row) else None
+    return Shared(example[:rows], row) if rows else None

@@ -19,7 +19,8 @@ from goalvi.table import Floats, Indices
 
 WINDOW = 24
 HUB = 64  # predecessors
-GRACE = 12  # sweeps, before the pace of a wave is judged
+# A wave's pace is judged after so many sweeps, or else so many passes over its first window.
+GRACE_SWEEPS, GRACE_PASSES = 12, 200
 
 
 class Wave(NamedTuple):
@@ -116,9 +117,7 @@ def spread(
         tolerance = tolerance._replace(absolute=max(TINY, -ROUNDING * values.min()))
 
     at, farthest, enough = 0, 1, run.sweep_bound()  # past that bound, plain VI is the safer bet
-    grace = min(
-        GRACE, 2 + 200 * int(edges[2]) / n
-    )  # less for a window that is a sliver of the model
+    grace = min(GRACE_SWEEPS, 2 + GRACE_PASSES * int(edges[2]) / n)
     while awake := wave.awake.any():
         if run.sweeps >= min(enough, grace + budget * farthest / n) or not run.may_sweep():
             break
