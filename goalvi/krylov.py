@@ -149,7 +149,7 @@ def correction(
     if first == 0:
         return vectors.x, 0
     needed, wanted = first * needed**2, first * wanted**2
-    if moves / n >= LONG_ROW:
+    if moves >= int(LONG_ROW) * n:
         left, steps = _gcr(chain, vectors, np.empty((2 * STRETCH, 2, n)), needed, wanted), STRETCH
     else:
         left, steps = _bicgstab(chain, vectors, LEAST_STEPS, wanted), LEAST_STEPS
