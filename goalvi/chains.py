@@ -8,7 +8,15 @@ from goalvi.compiled import reordered
 from goalvi.table import Floats, Indices, Number, Table
 
 ONE, LONG_ROW = np.uint64(1), np.uint64(12)  # unsigned, or Numba would make floats of indices
+BELOW, ABOVE = 0, 1
 COMPENSATION = 0.9  # at 1, the sweeps can grow unstable
+
+
+class Twins(NamedTuple):
+    """States that have the same row. In a sweep, each takes up the sum where the last left off."""
+
+    nearest: Indices  # by state: its nearest twin below and above, or itself if there is none
+    sums: Floats  # by state, in the sweep under way
 
 
 class Chain(NamedTuple):
@@ -23,6 +31,7 @@ class Chain(NamedTuple):
     gamma: float
     leaving: Floats
     scale: Floats  # what a sweep multiplies each state's total by: about 1 / leaving
+    twins: Twins | None
 
 
 @reordered
@@ -98,11 +107,23 @@ def _cut_rows(table: Table, policy: Indices, chain: Chain) -> None:
         chain.scale[state] = 1 / max(chain.leaving[state] - returning, 1e-9 * chain.leaving[state])
 
 
-def chain_of(table: Table, gamma: float, policy: Indices) -> Chain:
-    """Return the equations of `policy`, which has a pair for each state."""
-    n = len(policy)
+@reordered
+def _find_twins(policy: Indices, latest: Indices, nearest: Indices) -> None:
+    """`latest` is for the last state that had each row. It starts as rubbish, so it is checked."""
+    for state, row in enumerate(policy):
+        twin, latest[row], nearest[state] = latest[row], state, state
+        if twin < state and policy[twin] == row:
+            nearest[state, BELOW], nearest[twin, ABOVE] = twin, state
+
+
+def chain_of(table: Table, gamma: float, policy: Indices, repeats: bool = False) -> Chain:
+    """Return the equations of `policy`, which has a pair for each state, maybe with `repeats`."""
+    n, twins = len(policy), None
+    if repeats:
+        twins = Twins(np.empty((n, 2), np.uint32), np.empty(n))
+        _find_twins(policy, np.empty(len(table.first_outcome), np.uint32), twins.nearest)
     cuts = np.empty((n, 4), np.uint32)
-    chain = Chain(cuts, table.successor, table.probability, gamma, np.empty(n), np.empty(n))
+    chain = Chain(cuts, table.successor, table.probability, gamma, np.empty(n), np.empty(n), twins)
     _cut_rows(table, policy, chain)
     return chain
 
@@ -121,28 +142,37 @@ def measure(chain: Chain) -> tuple[int, int, int]:
 
 
 @reordered
-def _below(chain: Chain, state: Number, x: Floats) -> float:
-    begin, end = chain.cuts[state, 0], chain.cuts[state, 1]
-    return weighted_sum(chain.successor, chain.probability, begin, end, x)
-
-
-@reordered
-def _above(chain: Chain, state: Number, x: Floats) -> float:
-    begin, end = chain.cuts[state, 2], chain.cuts[state, 3]
-    return weighted_sum(chain.successor, chain.probability, begin, end, x)
+def _sum(chain: Chain, twins: Twins | None, side: int, state: Number, x: Floats) -> float:
+    """Return a state's entry of Lx or of Ux."""
+    begin, end, total = chain.cuts[state, 2 * side], chain.cuts[state, 2 * side + 1], 0.0
+    if twins is not None:
+        twin = twins.nearest[state, side]
+        if twin != state:
+            begin, end = (
+                (chain.cuts[twin, 1], end) if side == BELOW else (begin, chain.cuts[twin, 2])
+            )
+            total = twins.sums[twin]
+    total += weighted_sum(chain.successor, chain.probability, begin, end, x)
+    if twins is not None:
+        twins.sums[state] = total
+    return total
 
 
 @reordered
 def sweep_up(chain: Chain, b: Floats, x: Floats) -> None:
     for state in range(np.uint32(len(x))):
-        x[state] = b[state] + chain.gamma * chain.scale[state] * _below(chain, state, x)
+        x[state] = b[state] + chain.gamma * chain.scale[state] * _sum(
+            chain, chain.twins, BELOW, state, x
+        )
 
 
 @reordered
 def sweep_down(chain: Chain, b: Floats, x: Floats) -> None:
     for i in range(len(x)):
         state = np.uint32(len(x) - 1 - i)
-        x[state] = b[state] + chain.gamma * chain.scale[state] * _above(chain, state, x)
+        x[state] = b[state] + chain.gamma * chain.scale[state] * _sum(
+            chain, chain.twins, ABOVE, state, x
+        )
 
 
 @reordered
@@ -152,16 +182,16 @@ def multiply(chain: Chain, x: Floats, down: Floats, up: Floats, out: Floats) -> 
     for state in range(np.uint32(len(x))):
         scale = chain.scale[state]
         own = x[state] + (chain.leaving[state] * scale - 2) * down[state]
-        up[state] = own + chain.gamma * scale * _below(chain, state, up)
+        up[state] = own + chain.gamma * scale * _sum(chain, chain.twins, BELOW, state, up)
         out[state] = up[state] + down[state]
 
 
 @reordered
 def _compensate(chain: Chain, ones: Floats, onward: Floats) -> None:
     for state in range(np.uint32(len(onward))):
-        returning = COMPENSATION * chain.gamma * _below(chain, state, onward)
+        returning = COMPENSATION * chain.gamma * _sum(chain, None, BELOW, state, onward)
         chain.scale[state] = 1 / (chain.leaving[state] - returning)
-        onward[state] = chain.gamma * chain.scale[state] * _above(chain, state, ones)
+        onward[state] = chain.gamma * chain.scale[state] * _sum(chain, None, ABOVE, state, ones)
 
 
 def compensate(chain: Chain) -> None:

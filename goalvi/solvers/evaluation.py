@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalvi.chains import chain_of, compensate
+from goalvi.chains import LONG_ROW, chain_of, compensate
 from goalvi.krylov import correction
 from goalvi.linear import chain_values
 from goalvi.mdp import MDP
@@ -31,9 +31,12 @@ class Task(NamedTuple):
 class Evaluator:
     """Climbs a ladder of methods. Each returns what to add to the values, or None to give way."""
 
-    def __init__(self, mdp: MDP) -> None:
+    def __init__(self, mdp: MDP, shared: bool) -> None:
         self.mdp = mdp
-        self.ladder = [Evaluator._by_steps] * (mdp.n_states >= PLAIN_FROM) + [Evaluator._by_krylov]
+        self.repeats = shared and len(mdp.table.successor) >= int(LONG_ROW) * len(mdp.table.reward)
+        # Plain steps would read a long row once for each state that has it.
+        plain = mdp.n_states >= PLAIN_FROM and not self.repeats
+        self.ladder = [Evaluator._by_steps] * plain + [Evaluator._by_krylov]
         self.compensating, self.pace_to_beat = False, 0.0  # in Krylov steps for each digit
 
     def __call__(self, policy: Indices, values: Floats, task: Task) -> Floats:
@@ -65,8 +68,8 @@ class Evaluator:
         if scattered and is_worth_gathering(table):
             table, rows = following(table, rows), np.arange(len(rows), dtype=np.uint32)
         while True:
-            chain, compensated = chain_of(table, self.mdp.gamma, rows), self.compensating
-            if compensated:
+            chain = chain_of(table, self.mdp.gamma, rows, self.repeats)
+            if compensated := self.compensating:
                 compensate(chain)
             change, steps = correction(chain, gain, needed, wanted)
             pace = steps / -math.log10(needed)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalvi.compiled import compiled, inlined, lean
+from goalvi.compiled import compiled, inlined, reordered
 from goalvi.mdp import MDP
 from goalvi.operators import ROUNDING
 from goalvi.regrouping import fetch_ahead
@@ -24,18 +24,25 @@ class Folded(NamedTuple):
     sure: Floats  # the best of the actions whose worth depends on no other value, or -inf
 
 
-@lean
+@reordered
 def folded_backup(model: Folded, values: Floats, state: int) -> float:
-    """The worth of the best action in one state, in a single walk along its outcomes."""
+    """The worth of the best action in one state, in a single walk along its outcomes.
+
+    They are taken two at a time. Left to itself the compiler plans for eight, and rows are short.
+    """
     table, best, one = model.table, model.sure[state], np.uint64(1)
     pair, last = np.uint64(table.first_pair[state]), np.uint64(table.first_pair[state + 1])
     k = np.uint64(table.first_outcome[pair])
     while pair < last:
         worth, pair = table.reward[pair], pair + one
         end = np.uint64(table.first_outcome[pair])
-        while k < end:
-            worth += table.probability[k] * values[table.successor[k]]
-            k += one
+        while True:  # no row here is empty
+            worth, k = worth + table.probability[k] * values[table.successor[k]], k + one
+            if k == end:
+                break
+            worth, k = worth + table.probability[k] * values[table.successor[k]], k + one
+            if k == end:
+                break
         best = worth if worth > best else best
     return best
 

@@ -18,8 +18,8 @@ ROUGH = 0.01  # the share of its residual that a policy's evaluation may leave, 
 def improve_and_evaluate(run: Run) -> None:
     """Alternate one Bellman sweep with a rough evaluation of the policy that it found."""
     mdp, gamma = run.mdp, run.mdp.gamma
-    improve, evaluate = improver(mdp), Evaluator(mdp)
-    run.improver = improve
+    improve = improver(mdp)
+    run.improver, evaluate = improve, Evaluator(mdp, shared=bool(improve.shared))
     policy = states = np.arange(mdp.n_states, dtype=np.uint32)
     rough, cold = ROUGH, not run.sweeps and not run.warm
     while run.may_sweep():

@@ -158,7 +158,7 @@ class NarrowImprover:
     """The same jobs, for a model with too few outcomes to repay any bookkeeping."""
 
     def __init__(self, mdp: MDP) -> None:
-        self.mdp, self.can_sample = mdp, False
+        self.mdp, self.shared, self.can_sample = mdp, None, False
 
     def outcomes_of(self, policy: Indices) -> tuple[Table, Indices]:
         return self.mdp.table, policy
