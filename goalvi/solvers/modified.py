@@ -4,15 +4,34 @@ from typing import Unpack
 
 import numpy as np
 
+from goalvi.compiled import lean
 from goalvi.errors import ModelError
 from goalvi.mdp import MDP, require_model
-from goalvi.operators import TINY
+from goalvi.operators import ROUNDING, TINY
 from goalvi.solution import Solution
 from goalvi.solvers.evaluation import Evaluator, Task
 from goalvi.solvers.run import Options, Run
 from goalvi.solvers.wide import improver
+from goalvi.table import Floats
 
 ROUGH = 0.01  # the share of its residual that a policy's evaluation may leave, at first
+
+
+@lean
+def _gains(old: Floats, new: Floats, harmless: float, gain: Floats) -> tuple[float, float]:
+    """Fill in new - old, and return its least and greatest. What may be mere rounding becomes 0.
+
+    Evaluation would multiply that by 1 / (1 - γ), enough to upset ties for ever.
+    """
+    size, low, high = 0.0, np.inf, -np.inf
+    for value in old:
+        size = max(size, abs(value))
+    noise = min(harmless, 4 * ROUNDING * size)
+    for state in range(len(old)):
+        change = new[state] - old[state]
+        low, high = min(low, change), max(high, change)
+        gain[state] = change if abs(change) > noise else 0.0
+    return low, high
 
 
 def improve_and_evaluate(run: Run) -> None:
@@ -21,16 +40,15 @@ def improve_and_evaluate(run: Run) -> None:
     improve = improver(mdp)
     run.improver, evaluate = improve, Evaluator(mdp, shared=bool(improve.shared))
     policy = states = np.arange(mdp.n_states, dtype=np.uint32)
-    rough, cold = ROUGH, not run.sweeps and not run.warm
+    gain, rough, cold = np.empty(mdp.n_states), ROUGH, not run.sweeps and not run.warm
     while run.may_sweep():
         # Values that see one reward ahead are too crude to deserve a look at every action.
         sampling = improve.can_sample and cold and run.sweeps == 1
         before, (values, policy) = policy, improve(run.values, sampling)
-        gain = values - run.values
-        low, high = gain.min(), gain.max()
         if run.share:
             smallest = np.abs(values).min(where=values != 0, initial=run.ceiling)
             run.threshold = max(run.share * smallest / 2, 32 * run.resolution(), TINY)
+        low, high = _gains(run.values, values, run.threshold / 4, gain)
         finished = not sampling and run.settled(high - low)
         if finished:
             # V* - TV lies between γ/(1-γ) times the least gain and the same times the greatest.
@@ -46,8 +64,6 @@ def improve_and_evaluate(run: Run) -> None:
             changing, rough = np.count_nonzero(policy != before) / len(policy), 0.95 * rough
             wanted = max(1e-9, min(rough, 0.1 * run.threshold / max(high, -low, run.threshold)))
             needed = max(wanted, min(rough, changing))
-            # Evaluation would multiply rounding by 1 / (1 - γ), enough to upset ties for ever.
-            gain[np.abs(gain) <= min(run.threshold / 4, 4 * run.resolution())] = 0
             task = Task(*improve.outcomes_of(policy), gain, needed, wanted)
             run.values = evaluate(policy, run.values, task)
         run.record(states, high - low)

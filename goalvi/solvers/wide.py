@@ -35,6 +35,8 @@ class Memory(NamedTuple):
     best: Indices  # by state, its best pair
     ceiling: Floats  # by block, no less than the worth of any of its pairs
     block: int  # the pairs in a block
+    gamma: float
+    largest_reward: float
 
 
 def is_wide(mdp: MDP) -> bool:
@@ -42,14 +44,14 @@ def is_wide(mdp: MDP) -> bool:
 
 
 @lean
-def _look_ahead(memory: Memory, gamma: float, values: Floats, largest_reward: float) -> bool:
+def _look_ahead(memory: Memory, values: Floats) -> bool:
     """Take up new values, raise each ceiling by the most that any rose, and say if all are zero."""
     rise, size, old_size = -np.inf, 0.0, 0.0
     for state in range(len(values)):
-        old, new = memory.ahead[state], gamma * values[state]
+        old, new = memory.ahead[state], memory.gamma * values[state]
         rise, size, old_size = max(rise, new - old), max(size, abs(new)), max(old_size, abs(old))
         memory.ahead[state] = new
-    rise += ROUNDING * (len(values) + 2) * (size + old_size + largest_reward)
+    rise += ROUNDING * (len(values) + 2) * (size + old_size + memory.largest_reward)
     for block in range(len(memory.ceiling)):
         memory.ceiling[block] += rise
     for row in range(len(memory.expected)):
@@ -114,8 +116,14 @@ def _backup(
 
 @reordered
 def _maximise(
-    table: Table, shared: Shared | None, memory: Memory, zero: bool, stride: int, improved: Floats
+    table: Table,
+    shared: Shared | None,
+    memory: Memory,
+    stride: int,
+    values: Floats,
+    improved: Floats,
 ) -> None:
+    zero = _look_ahead(memory, values)
     for state in range(len(improved)):
         coming = np.int64(memory.best[min(state + LEAD, len(improved) - 1)])  # sure to be read
         for offset in (-16, -8, 0, 8, 16):  # a cache line holds 8 floats or 16 indices
@@ -129,13 +137,14 @@ class WideImprover:
     """T, for values that change less and less from one call to the next."""
 
     def __init__(self, mdp: MDP) -> None:
-        self.mdp, table, pairs = mdp, mdp.table, len(mdp.table.reward)
+        table, pairs = mdp.table, len(mdp.table.reward)
         self.shared = shared_rows(table)
         rows = len(self.shared.example) if self.shared else 0
         reads = 1 + len(table.successor) / pairs * (rows or pairs) / pairs  # for each pair
         block = max(1, int(BLOCK / reads))
         ceiling, best = np.full(pairs // block + mdp.n_states, np.inf), table.first_pair[:-1].copy()
-        self.memory = Memory(np.zeros(mdp.n_states), np.empty(rows), best, ceiling, block)
+        ahead, expected = np.zeros(mdp.n_states), np.empty(rows)
+        self.memory = Memory(ahead, expected, best, ceiling, block, mdp.gamma, mdp.largest_reward)
         self.table, self.can_sample = table, not self.shared  # a sample needs most shared rows
         if self.shared and is_worth_gathering(table):
             copy = following(table, self.shared.example)
@@ -148,9 +157,8 @@ class WideImprover:
 
     def __call__(self, values: Floats, sampling: bool = False) -> tuple[Floats, Indices]:
         """Return TV and its pairs, or if `sampling`, the best of some of the actions."""
-        zero = _look_ahead(self.memory, self.mdp.gamma, values, self.mdp.largest_reward)
         improved = np.empty(len(values))
-        _maximise(self.table, self.shared, self.memory, zero, SAMPLE if sampling else 1, improved)
+        _maximise(self.table, self.shared, self.memory, SAMPLE if sampling else 1, values, improved)
         return improved, self.memory.best.copy()
 
 
