@@ -140,6 +140,23 @@ def test_the_krylov_methods_agree_with_a_dense_solve_on_long_rows(reach, size):
     assert steps < 50
 
 
+@given(st.integers(0, 2**32), st.sampled_from([1, 5, 40]))
+def test_states_with_the_same_row_are_swept_as_if_each_had_its_own(seed, kinds):
+    random, n = np.random.default_rng(seed), 40
+    P = random.random((n, n)) * (random.random((n, n)) < random.random((n, 1))) + np.eye(n)
+    P /= P.sum(axis=1, keepdims=True)
+    rows, b = random.permutation(n)[random.integers(kinds, size=n)], random.normal(size=n)
+    table = gv.MDP.from_arrays([P], np.zeros((n, 1)), 0.9).table
+    chain, x = chains.chain_of(table, 0.9, rows.astype(np.uint32), repeats=True), np.zeros(n)
+    moves = 0.9 * chain.scale[:, None] * P[rows]
+    for sweep, part in (
+        (chains.sweep_up, np.tril(moves, -1)),
+        (chains.sweep_down, np.triu(moves, 1)),
+    ):
+        sweep(chain, b, x)
+        assert_allclose(x, np.linalg.solve(np.eye(n) - part, b), atol=1e-10)
+
+
 def test_compensated_sweeps_solve_the_same_equations_and_suit_a_queue():
     mdp = classics.tandem(130)
     policy, steps = mdp.table.first_pair[:-1].copy(), []
