@@ -148,9 +148,8 @@ def _sum(chain: Chain, twins: Twins | None, side: int, state: Number, x: Floats)
     if twins is not None:
         twin = twins.nearest[state, side]
         if twin != state:
-            begin, end = (
-                (chain.cuts[twin, 1], end) if side == BELOW else (begin, chain.cuts[twin, 2])
-            )
+            begin = chain.cuts[twin, 1] if side == BELOW else begin
+            end = chain.cuts[twin, 2] if side == ABOVE else end
             total = twins.sums[twin]
     total += weighted_sum(chain.successor, chain.probability, begin, end, x)
     if twins is not None:
@@ -161,18 +160,16 @@ def _sum(chain: Chain, twins: Twins | None, side: int, state: Number, x: Floats)
 @reordered
 def sweep_up(chain: Chain, b: Floats, x: Floats) -> None:
     for state in range(np.uint32(len(x))):
-        x[state] = b[state] + chain.gamma * chain.scale[state] * _sum(
-            chain, chain.twins, BELOW, state, x
-        )
+        below = _sum(chain, chain.twins, BELOW, state, x)
+        x[state] = b[state] + chain.gamma * chain.scale[state] * below
 
 
 @reordered
 def sweep_down(chain: Chain, b: Floats, x: Floats) -> None:
     for i in range(len(x)):
         state = np.uint32(len(x) - 1 - i)
-        x[state] = b[state] + chain.gamma * chain.scale[state] * _sum(
-            chain, chain.twins, ABOVE, state, x
-        )
+        above = _sum(chain, chain.twins, ABOVE, state, x)
+        x[state] = b[state] + chain.gamma * chain.scale[state] * above
 
 
 @reordered
