@@ -82,10 +82,10 @@ def _begin(chain: Chain, gain: Floats, vectors: Vectors) -> tuple[float, float]:
 
 
 @reordered
-def _gcr(chain: Chain, vectors: Vectors, room: Floats, needed: float, wanted: float) -> float:
+def _gcr(chain: Chain, vectors: Vectors, room: Floats, enough: float, plenty: float) -> float:
     """Leave the least residual that the directions so far allow, and return its square.
 
-    Half of the `room` for directions may be spent on reaching the square that is only `wanted`.
+    Half of the `room` for directions may be spent on reaching `plenty`, and the rest on `enough`.
     """
     x, r, left = vectors.x, vectors.r, np.inf
     for k in range(len(room)):
@@ -97,7 +97,7 @@ def _gcr(chain: Chain, vectors: Vectors, room: Floats, needed: float, wanted: fl
             _add(direction, -overlap, room[j, 0])
             _add(effect, -overlap, room[j, 1])
         left = _advance(x, r, _dot(effect, r) / _dot(effect, effect), direction, effect)
-        if not left > (wanted if 2 * (k + 1) < len(room) else needed):
+        if not left > (plenty if 2 * (k + 1) < len(room) else enough):
             break
     _copy(vectors.p, r)  # for BiCGSTAB to go on from
     return left
@@ -148,14 +148,14 @@ def correction(
     unit, first = _begin(chain, gain, vectors)
     if first == 0:
         return vectors.x, 0
-    needed, wanted = first * needed**2, first * wanted**2
+    enough, plenty = first * needed**2, first * wanted**2  # as squares of the residual
     if moves >= int(LONG_ROW) * n:
-        left, steps = _gcr(chain, vectors, np.empty((2 * STRETCH, 2, n)), needed, wanted), STRETCH
+        left, steps = _gcr(chain, vectors, np.empty((2 * STRETCH, 2, n)), enough, plenty), STRETCH
     else:
-        left, steps = _bicgstab(chain, vectors, LEAST_STEPS, wanted), LEAST_STEPS
-    while left > needed and steps < min(affordable, MOST_STEPS):
-        left, steps = _bicgstab(chain, vectors, STRETCH, needed), steps + STRETCH
-    if not left <= needed:
+        left, steps = _bicgstab(chain, vectors, LEAST_STEPS, plenty), LEAST_STEPS
+    while left > enough and steps < min(affordable, MOST_STEPS):
+        left, steps = _bicgstab(chain, vectors, STRETCH, enough), steps + STRETCH
+    if not left <= enough:
         return exactly() if affordable < np.inf else None, steps
     sweep_down(chain, vectors.x, vectors.x)
     return unit * vectors.x, steps

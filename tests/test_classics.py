@@ -77,7 +77,7 @@ def test_one_long_row_is_shared_although_most_rows_are_not():
     assert improver(classics.fishery(60)).shared is None
 
 
-@given(st.integers(0, 2**32), st.sampled_from([1, 3, 300]), st.sampled_from([40, 6000]))
+@given(st.integers(0, 2**32), st.sampled_from([1, 3, 30, 300]), st.sampled_from([40, 6000]))
 def test_passing_over_actions_never_changes_a_backup(seed, outcomes, kinds):
     # The values move by large steps and small, in some states or all, and many actions tie.
     random, n = np.random.default_rng(seed), 30

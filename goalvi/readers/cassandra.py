@@ -25,8 +25,7 @@ def read_cassandra(
     """Read a ``.pomdp`` or ``.mdp`` file in Anthony Cassandra's format, as an MDP.
 
     The state is taken to be fully observed. Observations matter only where a reward depends on
-    them: r(s, a) is the expectation over the next state and the observation. To plan with
-    them, use :func:`goalvi.pomdp.read`.
+    them: r(s, a) is the expectation over the next state and the observation.
     To plan with the state hidden, call :func:`goalvi.pomdp.read`.
 
     Parameters
