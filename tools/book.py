@@ -15,7 +15,7 @@ from jupyter_book.sphinx import build_sphinx
 
 from goalvi.classroom.installing import install_cell, wheel_name
 from goalvi.errors import ModelError
-from tools.timing import recorded
+from tools.timing import recorded, work_folder
 
 ROOT = Path(__file__).parent.parent
 FOLDERS = {"html": "html", "student": "student", "pdf": "latex"}
@@ -50,7 +50,7 @@ def build(edition: str, source: Path = ROOT, *, jobs: int = 2, **settings: str) 
 
     os.environ["GOALVI_VIEWS"] = "static"  # the kernels inherit this
     out = source / "_build" / FOLDERS[edition]
-    work = source / "_build" / f".{edition}"  # outside `out`, so that it is never published
+    work = work_folder(out)
     for folder in (out, work):
         shutil.rmtree(folder, ignore_errors=True)  # or a page that was withdrawn would linger
         folder.mkdir(parents=True)

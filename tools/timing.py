@@ -29,9 +29,14 @@ def stop(app: Sphinx, doctree: Any) -> None:
         record.write_text(f"{min(now - then for now, then in pairs):.1f}")
 
 
+def work_folder(book: Path) -> Path:
+    """Where a build keeps its own files: outside the book, so that they are never published."""
+    return book.with_name(f".{book.name}")
+
+
 def recorded(book: Path) -> dict[str, float]:
     """The seconds for each notebook of the edition that was built in the folder `book`."""
-    work = book.with_name(f".{book.name}")
+    work = work_folder(book)
     return {
         path.relative_to(work).with_suffix("").as_posix(): float(path.read_text())
         for path in work.rglob("*.seconds")
