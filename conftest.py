@@ -28,6 +28,7 @@ def _collect_garbage():
     """A kernel's client leaves its event loop open, which must not warn in a later file's test."""
     with warnings.catch_warnings(action="ignore", category=ResourceWarning):
         gc.collect()
+    gc.freeze()  # walking the libraries' objects again at each collection took a fifth of the time
 
 
 @pytest.fixture(autouse=True)
