@@ -42,6 +42,11 @@ def nearest_first(table: Table, sources: Integers) -> Indices:
     return np.argsort(steps_to(table, sources), kind="stable").astype(np.uint32)
 
 
+def _stands_still(old: Floats, new: Floats) -> bool:
+    """Whether only rounding chose a policy. In exact arithmetic, each one raises the total."""
+    return bool((new - old).sum() <= 0 and np.allclose(new, old, rtol=1e-12, atol=0))
+
+
 def better_policies(
     table: Table, gamma: float, policy: Integers, order: Indices, passes: int, rough: float = 0.0
 ) -> Iterator[tuple[Floats, int]]:
@@ -51,11 +56,14 @@ def better_policies(
     the last digit, or until no state would gain more than `rough`.
     """
     seen: set[int] = set()
-    made = 0
+    made, last = 0, None
     while (mark := hash(policy.tobytes())) not in seen and len(seen) < MOST_POLICIES:
         seen.add(mark)
         values = chain_values(following(table, policy), gamma, rough)
         yield values, made
+        if last is not None and _stands_still(last, values):
+            return
+        last = values
         values, before, policy, made = values.copy(), policy, policy.copy(), 1
         while improve_in_place(table, gamma, order, values, policy) and made < passes:
             made += 1

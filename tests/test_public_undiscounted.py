@@ -46,3 +46,10 @@ def test_value_iteration_does_not_claim_haddad_and_monmeges_model(public_data):
 def test_gymnasium_with_no_epsilon(name):
     mdp = gv.from_gymnasium(gymnasium.make(name))
     assert mdp.start @ gv.solve(mdp).values == pytest.approx(GYMNASIUM[name], rel=1e-6, abs=5e-7)
+
+
+@pytest.mark.slow
+def test_policy_iteration_does_not_chase_rounding(public_data):
+    """Many actions tie here, and values that are off by rounding make some look better."""
+    mdp = qvbs("consensus4-4", public_data)
+    assert gv.solve(mdp, initial=np.random.default_rng(0).random(mdp.n_states)).sweeps < 20

@@ -9,13 +9,16 @@ import exact
 import gymnasium
 import numpy as np
 import pytest
+from gymnasium.envs.toy_text.frozen_lake import generate_random_map
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import goalvi as gv
+from goalvi import certificate
 from goalvi.solvers.choice import SOLVERS
+from goalvi.undiscounted import reduce
 
 pytestmark = pytest.mark.filterwarnings("error")
 METHODS = ["auto", *(m for m in SOLVERS if m not in ("one_sweep", "modified_policy_iteration"))]
@@ -228,6 +231,70 @@ def test_a_tiny_residual_is_not_taken_for_convergence(method, n):
     assert abs(solution.values[n] - 0.7) <= solution.value_error_bound + 1e-15  # 0.7 is rounded
     assert solution.converged == (n == 20 and method in ("auto", "policy_iteration"))
     assert solution.converged or caught or method == "gvi"
+
+
+def slippery_hall(n, prize):
+    """Moves are free, and walking away from the door takes about 7ⁿ steps. The door is a gamble."""
+    model = [
+        [(0, {s - 1: p, min(s + 1, n): 1 - p}) for p in (Fraction(1, 8), Fraction(7, 8))]
+        for s in range(n + 1)
+    ]
+    model[0], model[1] = END, [(prize / 2, {0: Fraction(1, 2), n: Fraction(1, 2)})]
+    return model
+
+
+# From zero, sweeps would take the 7ⁿ steps themselves to learn of a penalty.
+@pytest.mark.parametrize(
+    ("method", "prize"),
+    [("auto", 3), ("auto", -3), ("policy_iteration", -3), ("vi", 3), ("wavefront", 3)],
+)
+@pytest.mark.parametrize("n", [12, 17, 40])
+def test_a_policy_that_dawdles_does_not_spoil_the_bound(method, n, prize):
+    model = slippery_hall(n, prize)
+    solution = gv.solve(exact.as_mdp(model), method, 1e-9)
+    assert solution.converged
+    assert_bounds_hold(model, [0] + [prize] * n, solution)  # two tries, on average
+
+
+@pytest.mark.slow
+def test_a_large_lake_with_few_holes():
+    lake = gymnasium.make("FrozenLake-v1", desc=generate_random_map(32, 0.9, seed=0))
+    mdp = gv.from_gymnasium(lake, gamma=1)
+    solution = gv.solve(mdp)
+    assert solution.converged and solution.value_error_bound < 1e-9
+    # The chance of arriving within a fixed number of steps rises to the value.
+    soon = np.zeros(mdp.n_states)
+    for _ in range(30_000):
+        soon = gv.bellman(mdp, soon)
+    assert (soon <= solution.values + 1e-9).all() and soon[0] > solution.values[0] - 1e-6
+
+
+@settings(max_examples=150)
+@given(seeds, st.sampled_from([0, 0.3, 1e9]))
+def test_merging_never_lowers_a_value_whatever_it_takes_for_a_plateau(seed, width):
+    model = exact.random_model(seed)
+    if (best := optimum_or_refusal(model)) and max(best) > -math.inf:
+        mdp, alive = exact.as_mdp(model), np.array(best) > -math.inf
+        guess = np.where(
+            alive, np.random.default_rng(seed).choice([-2, 1, 1.2], len(best)), -np.inf
+        )
+        with pytest.MonkeyPatch.context() as patch, np.errstate(all="ignore"):
+            patch.setattr(certificate, "PLATEAU_WIDTHS", [width])
+            bound = certificate._most_underrated(mdp, reduce(mdp), guess)
+        assert all(best[s] - Fraction(guess[s]) <= bound + 1e-14 for s in np.flatnonzero(alive))
+
+
+def test_merging_keeps_a_paid_step_within_a_plateau():
+    # From 1, a step to 2 may be free or pay 1. From 2, half of all steps lead back. V* is 2 and 1.
+    mdp = exact.as_mdp([END, [(0, {2: 1}), (1, {2: 1})], [(0, {1: 0.5, 0: 0.5})]])
+    assert certificate._most_underrated(mdp, reduce(mdp), np.array([0, 0.5, 0.5])) >= 1.5
+
+
+def test_dead_ends_are_not_merged_into_a_way_out():
+    model = [END, [(0, {2: 0.5, 0: 0.5})], [(0, {1: 0.5, 3: 0.5})], [(-1, {3: 1})]]
+    mdp = exact.as_mdp([*model, [(0, {1: 1}), (-5, {0: 1})]])
+    values = np.array([0, -np.inf, -np.inf, -np.inf, -5])
+    assert certificate._most_underrated(mdp, reduce(mdp), values) < 1e-12
 
 
 def four_by_three(prize, living):
