@@ -49,6 +49,8 @@ def build(edition: str, source: Path = ROOT, *, jobs: int = 2, **settings: str) 
     import matplotlib.font_manager  # noqa: F401  (on a new machine, a kernel would warn of the wait)
 
     os.environ["GOALVI_VIEWS"] = "static"  # the kernels inherit this
+    # Notebooks run side by side, and NumPy's threads would spend their time waiting for a core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     out = source / "_build" / FOLDERS[edition]
     work = work_folder(out)
     for folder in (out, work):
