@@ -12,6 +12,7 @@ from goalvi.classroom.sheets.models import models
 
 
 @pytest.mark.parametrize("given", models())
+@pytest.mark.filterwarnings("ignore::goalvi.HorizonWarning")  # one model has a chance of 1e-30
 def test_11_1_renumbering_keeps_the_values(given):
     P, R, gamma, goals, order = (given[key] for key in ("P", "R", "gamma", "goals", "order"))
     *arrays, moved = ch11.renumber(P, R, goals, order)

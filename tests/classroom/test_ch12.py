@@ -19,6 +19,7 @@ def wheels(cost=3, risk=0.3):
 
 
 @pytest.mark.parametrize("given", models())
+@pytest.mark.filterwarnings("ignore::goalvi.HorizonWarning")  # one model has a chance of 1e-30
 def test_12_1_never_rules_out_an_optimal_action(given):
     mdp = gv.MDP.from_arrays(given["P"], given["R"], given["gamma"])
     best = gv.policy_iteration(mdp)
