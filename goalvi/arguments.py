@@ -45,6 +45,12 @@ def as_number(value: Any, name: str, *, zero_allowed: bool = False) -> float:
     return number
 
 
+def as_limit(value: Any, name: str) -> float:
+    """Return a number that is zero or more, where infinity means no limit."""
+    endless = isinstance(value, Real) and value == np.inf
+    return np.inf if endless else as_number(value, name, zero_allowed=True)
+
+
 def as_count(value: Any, name: str, least: int = 1) -> int:
     """Return a whole number that is at least `least`."""
     value = _plain(value)

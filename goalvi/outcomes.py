@@ -69,6 +69,8 @@ def read_number(source: Any, state: Any, name: str, missing: float | None = None
     try:
         return _real(number)
     except (TypeError, ValueError, OverflowError):
+        if isinstance(source, Mapping) and state not in source:
+            raise ModelError(f"{name} has no entry for state {state!r}") from None
         raise ModelError(f"{name} gives state {state!r} {number!r:.80}, not a number") from None
 
 
@@ -124,7 +126,7 @@ def explore(
         raise ModelError("no state has an action, so there is nothing to decide")
     if listed and len(labels) > len(outcomes):
         check_spelling(labels, len(outcomes))
-    _check_reward_names(rewards, number)
+    check_reward_names(rewards, number)
 
     rows = np.asarray(probability), np.asarray(successor), np.asarray(first)
     r = expectations(rows[0], rows[2], np.asarray(paid)) + np.asarray(own)[states]
@@ -307,7 +309,7 @@ def _with_a_reward(unlisted: list[Any], listed: list[Any]) -> Any:
     return None
 
 
-def _check_reward_names(rewards: Any, number: dict[Any, int]) -> None:
+def check_reward_names(rewards: Any, number: dict[Any, int]) -> None:
     """Refuse a reward for no state, if it may have been meant for a state that has none."""
     if not isinstance(rewards, Mapping):
         return

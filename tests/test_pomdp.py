@@ -184,13 +184,22 @@ def test_an_informed_bound_that_is_cut_short_is_true_and_says_so(monkeypatch):
         assert 8.5 / 0.0975 < pomdp.fast_informed_bound(tiger()).value([0.5, 0.5]) < 189
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("gamma", [0.1, 0.5, 0.9])
+def test_the_informed_bound_does_not_warn_of_rounding_where_seeing_is_worth_nothing(gamma):
+    # Each state has its own free action. Told of the last state, it guesses wrong 3 times in 10.
+    model = POMDP.from_arrays([[[0.7, 0.3], [0.3, 0.7]]] * 2, [[1], [1]], np.eye(2) - 1, gamma)
+    bound = pomdp.fast_informed_bound(model)
+    assert bound.value([1, 0]) == pytest.approx(-0.3 * gamma / (1 - gamma))
+
+
 def test_a_limit_by_count_warns_and_repeats(monkeypatch):
     monkeypatch.setattr(trials, "TIME_LIMIT", 0)  # which a count replaces
     with pytest.warns(gv.ConvergenceWarning, match="max_backups=150") as caught:
         first = pomdp.solve(tiger(), max_backups=150)
     assert caught[0].filename == __file__
     monkeypatch.setattr(trials, "MEMORY", 150 * 32 * 2)
-    second = pomdp.solve(tiger(), time_limit=1000)
+    second = pomdp.solve(tiger(), time_limit=math.inf)
     assert (first.lower, first.upper, 150) == (second.lower, second.upper, second.backups)
     assert "not converged after 150 backups" in repr(first)
 

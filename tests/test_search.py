@@ -173,6 +173,15 @@ def test_a_free_loop_at_every_turn(search):
     assert found.converged and found.value == pytest.approx(1)
 
 
+def test_free_moves_on_a_floor_too_slippery_for_any_loop(search):
+    def outcomes(n):  # the door is reached for sure, even by walking away from it
+        ways = {p: [(p, n - 1, float(n == 1)), (1 - p, min(n + 1, 40))] for p in (0.1, 0.9)}
+        return ways if n else {}
+
+    found = search(outcomes, 40, heuristic=1)
+    assert found.converged and found.value == pytest.approx(1)
+
+
 def test_a_small_residual_is_not_taken_for_convergence(search):
     slow = {"a": {"wait": [(1 - 1e-7, "a", -1e-6), (1e-7, "end", -1e-6)], "pay": [(1, "end", -9)]}}
     found = search(slow, "a")
@@ -216,24 +225,20 @@ def test_a_policy_with_no_end_to_its_reach_needs_a_lower_bound(search, gamma):
     # The discount until the first step down solves x = γ(0.7 + 0.3x²).
     x = (1 - (1 - 0.84 * gamma**2) ** 0.5) / (0.6 * gamma)
     value = -12.5 if gamma == 1 else -(1 - x**5) / (1 - gamma)
-    with pytest.warns(gv.ConvergenceWarning, match="max_expanded=100.*pass lower_bound"):
+    with pytest.warns(gv.ConvergenceWarning, match="max_expanded=100.*pass a tight lower_bound"):
         found = search(drift, 5, gamma, max_expanded=100)
     assert found.value == pytest.approx(value) and found.lower == -inf and not found.converged
     found = search(drift, 5, gamma, lower_bound=lambda n: -10 * n)
     assert found.converged and found.lower <= value <= found.upper
 
 
-def test_a_search_that_may_have_no_end_gives_up_once_its_bounds_stand_still(search, monkeypatch):
-    monkeypatch.setattr("goalvi.search.run.PERSISTENCE", 500)
-    with pytest.warns(gv.ConvergenceWarning, match="gave up.*max_expanded.*pass lower_bound"):
-        found = search(drift, 5)
-    assert found.value == pytest.approx(-12.5) and not found.converged and found.expanded < 4000
+@pytest.mark.slow
+def test_bounds_that_stand_still_do_not_end_a_search(search):
+    def corridor(n):  # with an exact heuristic, neither bound moves until the end is found
+        return {"on": [(1, n - 1, -1)]} if n else {}
 
-    # It goes on if the model is a table, or the caller set a limit, or the bounds are moving.
-    table = {n: drift(n) for n in range(4000)}
-    assert search(table, 5).converged
-    assert search(lambda n: table.get(n, {}), 5, max_expanded=5000).converged
-    assert search(lambda n: {"on": [(1, n - 1, -1)]} if n else {}, 4000).converged
+    found = search(corridor, 40_000, heuristic=lambda n: -n, time_limit=inf, max_expanded=None)
+    assert found.converged and found.value == -40_000
 
 
 def test_the_default_heuristic_does_not_miss_a_prize_in_silence(search):
@@ -267,6 +272,11 @@ def test_a_heuristic_that_is_seen_to_be_too_low_gives_no_upper_bound(search):
     with pytest.warns(gv.ConvergenceWarning, match="not admissible.*'home' -5.*earns -2"):
         found = search(COMMUTE, "home", heuristic={"home": -5, "work": 0})
     assert not found.converged and found.upper == found.value_error_bound == inf
+
+
+def test_the_evidence_against_a_heuristic_shows_no_rounding(search):
+    with pytest.warns(gv.ConvergenceWarning, match=r"'work' -1, but that earns 0\."):
+        search(COMMUTE, "home", heuristic=-1)
 
 
 def test_a_heuristic_that_is_too_low_still_leads_to_a_whole_policy(search):
@@ -327,10 +337,14 @@ def test_a_result_prints_and_pickles_without_its_function(search):
         ({"start": {"home": 0.5}}, "sum to 0.5"),
         ({"rewards": {"work": 1}}, "'work'.*default heuristic"),
         ({"rewards": {"hme": -1}}, "'hme', which is none of the states"),
+        (
+            {"outcomes": lambda s: COMMUTE.get(s, {}), "rewards": {"wrk": -1}},
+            "'wrk', which is none",
+        ),
         ({"rewards": lambda _: nan}, "'home'.*must be finite"),
         ({"heuristic": nan}, "heuristic gives state 'home' nan"),
         ({"heuristic": -inf, "gamma": 0.9}, "only for a dead end at gamma=1"),
-        ({"heuristic": {"home": 0}}, "heuristic gives state 'work' None"),
+        ({"heuristic": {"home": 0}}, "heuristic has no entry for state 'work'"),
         ({"heuristic": "zero"}, "heuristic must be"),
         ({"lower_bound": 1, "max_expanded": 1}, "lower_bound gives state 'work' 1"),
         ({"lower_bound": inf, "max_expanded": 1}, "lower_bound gives state 'work' inf"),

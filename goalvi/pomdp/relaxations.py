@@ -46,7 +46,8 @@ def fast_informed_bound(model: POMDP) -> Policy:
         )
     scale = np.abs(q.max(axis=0)).max()
     low, high = sweep(model, informed(model), 1e-10 * scale, q=q)
-    if (doubt := (high - low).max()) > 1e-6 * scale:
+    rounding = 2 * ROUNDING * np.abs(high).max() / (1 - model.gamma)
+    if (doubt := (high - low).max()) > 1e-6 * scale + rounding:
         warn(ConvergenceWarning(f"the fast informed bound is true, but up to {doubt:.3g} too high"))
     return Policy(model, np.minimum(q, high), np.arange(len(q)))
 

@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from goalvi.arguments import as_count, as_number
+from goalvi.arguments import as_count, as_limit, as_number
 from goalvi.errors import ConvergenceWarning, counted, warn
 from goalvi.pomdp.envelopes import Branches, Lower, Upper
 from goalvi.pomdp.model import POMDP, weigh
@@ -91,7 +91,7 @@ def solve(
         time_limit = TIME_LIMIT if time_limit is None else time_limit
     max_backups = as_count(max_backups, "max_backups", least=0)
     if time_limit is not None:
-        seconds = as_number(time_limit, "time_limit", zero_allowed=True)
+        seconds = as_limit(time_limit, "time_limit")
 
     search = Search(model, *first_bounds(model, epsilon / 100, seconds / 2), epsilon)
     for _ in search.steps():

@@ -60,7 +60,8 @@ def underrated(envelope: Envelope, wary: Side) -> str:
     for state in wary.policy:
         earned, estimate = wary.lower[state], envelope.estimates[state]
         if state > ROOT and earned - SLACK * abs(earned) > estimate:
-            return f"it gives {envelope.labels[state]!r} {estimate:g}, but that earns {earned:g}"
+            label, value = envelope.labels[state], wary.values[state]
+            return f"it gives {label!r} {estimate:g}, but that earns {value:g}"
     return ""
 
 

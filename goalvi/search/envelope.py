@@ -12,6 +12,7 @@ from goalvi.errors import ConvergenceWarning, ModelError, warn
 from goalvi.outcomes import (
     Outcome,
     as_source,
+    check_reward_names,
     explore,
     read_number,
     read_reward,
@@ -81,6 +82,8 @@ class Envelope:
                 self._check_reward(labels[pairs.states[k]], NO_ACTION, pairs.r[k])
         elif trusting and not any(self.graph.reward):
             warn(ConvergenceWarning(f"the search saw only rewards of 0. If any is more, {ADVICE}"))
+        elif self.gamma and TIP not in self.graph.greedy:  # every state has been met
+            check_reward_names(paid, self.number)
 
     def _add_state(self, label: Any, estimate: float, mark: int) -> None:
         graph = self.graph

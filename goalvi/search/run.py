@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from goalvi.arguments import as_gamma, as_number
+from goalvi.arguments import as_gamma, as_limit, as_number
 from goalvi.errors import ModelError
 from goalvi.search.bounds import fear, hope
 from goalvi.search.envelope import Envelope, as_bound
@@ -19,8 +19,7 @@ from goalvi.validation import MAX_TRANSITIONS
 
 PATIENCE = 200  # sweeps' worth of backups in a round, which cost about what an exact solve does
 GROWTH = 8  # a round may multiply the expanded states by this much
-PERSISTENCE = 30_000  # states to expand before giving up on bounds that stand still
-REMEDY = "tighten the heuristic, or pass lower_bound if the policy can reach infinitely many states"
+REMEDY = "tighten the heuristic, or pass a tight lower_bound if the policy's reach has no end"
 LIMITS = {"max_expanded": 250_000, "max_transitions": MAX_TRANSITIONS, "time_limit": 600}
 
 
@@ -28,6 +27,7 @@ class SearchOptions(TypedDict, total=False):
     """The keyword arguments that :func:`lrtdp` and :func:`lao_star` take.
 
     At a limit the search stops, with true bounds and a :class:`~goalvi.ConvergenceWarning`.
+    A limit may be ``inf``.
 
     Attributes
     ----------
@@ -37,7 +37,7 @@ class SearchOptions(TypedDict, total=False):
         Never above a state's value. It lets a search converge where the best policy can reach
         infinitely many states. The policy is then taken to earn this much where it has no entry.
     max_expanded : int
-        By default 250,000, and a search of a function gives up sooner if its bounds stand still.
+        By default 250,000.
     max_transitions : int
         By default 20 million.
     time_limit : float
@@ -66,9 +66,7 @@ class Search:
             known = ", ".join(SearchOptions.__annotations__)
             raise ModelError(f"a search has no option {name!r}. It takes {known}")
         given = LIMITS | {name: x for name, x in options.items() if x is not None}
-        self.limits = {name: as_number(given[name], name, zero_allowed=True) for name in LIMITS}
-        may_give_up = options.get("max_expanded") is None and not isinstance(outcomes, dict)
-        self.persistence = PERSISTENCE if may_give_up else inf
+        self.limits = {name: as_limit(given[name], name) for name in LIMITS}
         self.epsilon = as_number(epsilon, "epsilon")
         self.lower_bound = as_bound(given.get("lower_bound", -inf), "lower_bound")
         self.envelope = Envelope(outcomes, start, as_gamma(gamma), heuristic, given.get("rewards"))
@@ -86,25 +84,22 @@ class Search:
     def run(self, step: Callable[[], object]) -> SearchResult:
         """Search and bound by turns, until the bounds meet or can come no nearer."""
         envelope, why, wanted = self.envelope, "", list[int]()
-        standing, enough = (inf, -inf), self.persistence  # the bounds, and when to give up on them
+        solved_at = -1  # how many states had been expanded at the last exact solve
         for rounds in count():
             try:
                 # As the quota doubles, the rounds are few even if the model is very deep, and no
                 # state near the start waits for ever while the greedy policy wanders off.
                 self._spread(wanted, max(2**rounds, len(wanted)), greedily=True)
                 self._spread([ROOT], 2**rounds // 16, greedily=False)
-                self._repeat(step, most=min(GROWTH * max(envelope.expanded, 100), enough))
+                self._repeat(step, most=GROWTH * max(envelope.expanded, 100))
             except LimitReached as limit:
                 why = f"stopped at its limit, {limit}. Raise it, {REMEDY}"
-            hopeful, wanted = hope(envelope)
+                if envelope.expanded == solved_at:
+                    break
+            (hopeful, wanted), solved_at = hope(envelope), envelope.expanded
             wary = fear(envelope, self.lower_bound) if wanted else hopeful
             self.backups += hopeful.backups + (wary.backups if wanted else 0)
-            upper, lower = hopeful.upper, wary.lower[ROOT]
-            if not np.allclose((upper, lower), standing, rtol=0, atol=self.epsilon):
-                standing, enough = (upper, lower), max(GROWTH * envelope.expanded, self.persistence)
-            elif envelope.expanded >= enough:
-                why = why or f"gave up, as its bounds stood still. Set max_expanded, {REMEDY}"
-            if why or not wanted or upper - lower <= self.epsilon:
+            if why or not wanted or hopeful.upper - wary.lower[ROOT] <= self.epsilon:
                 break
             # The exact values free the search from any loop that backups would never leave.
             np.asarray(self.graph.value)[:] = hopeful.values
