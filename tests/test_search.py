@@ -182,6 +182,15 @@ def test_free_moves_on_a_floor_too_slippery_for_any_loop(search):
     assert found.converged and found.value == pytest.approx(1)
 
 
+def test_a_prize_that_takes_astronomically_long_to_reach(search):
+    def outcomes(n):  # waiting is free, so the robot may as well wait until it drifts to the top
+        drift = [(0.3, min(n + 1, 100)), (0.7, max(n - 1, 0))]
+        return {"stop": [(1, n, np.sin(n / 7) + n / 100, True)], "wait": drift}
+
+    found = search(outcomes, 50, heuristic=2)
+    assert found.converged and found.value == pytest.approx(np.sin(99 / 7) + 0.99)
+
+
 def test_a_small_residual_is_not_taken_for_convergence(search):
     slow = {"a": {"wait": [(1 - 1e-7, "a", -1e-6), (1e-7, "end", -1e-6)], "pay": [(1, "end", -9)]}}
     found = search(slow, "a")

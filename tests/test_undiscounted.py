@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import goalvi as gv
-from goalvi import certificate
+from goalvi import dawdling
 from goalvi.solvers.choice import SOLVERS
 from goalvi.undiscounted import reduce
 
@@ -269,6 +269,53 @@ def test_a_large_lake_with_few_holes():
     assert (soon <= solution.values + 1e-9).all() and soon[0] > solution.values[0] - 1e-6
 
 
+def pitted_floor(side, seed):
+    """A move slips sideways one time in five. The far corner pays 1, and each pit costs 1."""
+    pits = np.random.default_rng(seed).integers(1, side, (side * side // 8, 2)).tolist()
+    exits = dict.fromkeys(map(tuple, pits), -1) | {(side - 1, side - 1): 1}
+
+    def move(cell, chance, dx, dy):
+        to = min(max(cell[0] + dx, 0), side - 1), min(max(cell[1] + dy, 0), side - 1)
+        return chance, to, exits.get(to, 0)
+
+    def outcomes(cell):
+        ways = [] if cell in exits else [(0, 1), (1, 0), (0, -1), (-1, 0)]
+        return {
+            (x, y): [move(cell, 0.8, x, y), move(cell, 0.1, y, x), move(cell, 0.1, -y, -x)]
+            for x, y in ways
+        }
+
+    return gv.MDP.from_outcomes(outcomes, 1, start=(0, 0))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_policy_does_not_dawdle_among_pits(seed):
+    mdp = pitted_floor(20, seed)
+    solution = gv.solve(mdp)
+    assert solution.converged
+    # Follow the policy for 2²⁵ steps, by squaring its matrix.
+    P, R = mdp.to_arrays()
+    states = np.arange(mdp.n_states)
+    moves, earned = P[solution.policy, states], R[states, solution.policy]
+    for _ in range(25):
+        moves, earned = moves @ moves, earned + moves @ earned
+    assert_allclose(earned, solution.values, atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "policy_iteration"])
+def test_a_hopeful_start_does_not_strand_policy_iteration(method):
+    hopeful = -3 / 7.0 ** np.arange(-1, 40).clip(0)  # as if the far end of the hall were safe
+    solution = gv.solve(exact.as_mdp(slippery_hall(40, -3)), method, initial=hopeful)
+    assert solution.converged and solution.values[1:] == pytest.approx(-3)
+
+
+def most_underrated(mdp, values):
+    reduced = reduce(mdp)
+    with np.errstate(all="ignore"):
+        own = np.nan_to_num(values[reduced.leader], neginf=0)
+        return dawdling._most_underrated(mdp, reduced, own)
+
+
 @settings(max_examples=150)
 @given(seeds, st.sampled_from([0, 0.3, 1e9]))
 def test_merging_never_lowers_a_value_whatever_it_takes_for_a_plateau(seed, width):
@@ -278,23 +325,25 @@ def test_merging_never_lowers_a_value_whatever_it_takes_for_a_plateau(seed, widt
         guess = np.where(
             alive, np.random.default_rng(seed).choice([-2, 1, 1.2], len(best)), -np.inf
         )
-        with pytest.MonkeyPatch.context() as patch, np.errstate(all="ignore"):
-            patch.setattr(certificate, "PLATEAU_WIDTHS", [width])
-            bound = certificate._most_underrated(mdp, reduce(mdp), guess)
-        assert all(best[s] - Fraction(guess[s]) <= bound + 1e-14 for s in np.flatnonzero(alive))
+        reduced = reduce(mdp)
+        guess = reduced.restored(guess[reduced.leader])  # the same throughout each free loop
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(dawdling, "PLATEAU_WIDTHS", [width])
+            bound = most_underrated(mdp, guess)
+        assert all(best[s] - Fraction(guess[s]) <= bound for s in np.flatnonzero(alive))
 
 
 def test_merging_keeps_a_paid_step_within_a_plateau():
     # From 1, a step to 2 may be free or pay 1. From 2, half of all steps lead back. V* is 2 and 1.
     mdp = exact.as_mdp([END, [(0, {2: 1}), (1, {2: 1})], [(0, {1: 0.5, 0: 0.5})]])
-    assert certificate._most_underrated(mdp, reduce(mdp), np.array([0, 0.5, 0.5])) >= 1.5
+    assert most_underrated(mdp, np.array([0, 0.5, 0.5])) >= 1.5
 
 
 def test_dead_ends_are_not_merged_into_a_way_out():
     model = [END, [(0, {2: 0.5, 0: 0.5})], [(0, {1: 0.5, 3: 0.5})], [(-1, {3: 1})]]
     mdp = exact.as_mdp([*model, [(0, {1: 1}), (-5, {0: 1})]])
     values = np.array([0, -np.inf, -np.inf, -np.inf, -5])
-    assert certificate._most_underrated(mdp, reduce(mdp), values) < 1e-12
+    assert most_underrated(mdp, values) < 1e-12
 
 
 def four_by_three(prize, living):

@@ -46,6 +46,8 @@ def hope(envelope: Envelope) -> tuple[Side, list[int]]:
     if side.values[ROOT] == -inf:  # decided on the graph, whatever the tips pay
         return side._replace(upper=-inf), []
     wanted = [state for state, pair in side.policy.items() if pair == TIP]
+    if side.upper - side.values[ROOT] > SLACK * (1 + abs(side.values[ROOT])):
+        wanted = tips[pay > -inf].tolist()  # a solution so doubtful rules none of them out
     return side._replace(upper=inf) if unknown else side, wanted + unknown
 
 

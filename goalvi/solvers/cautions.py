@@ -39,6 +39,8 @@ def caution(run: Run) -> Warning | None:
         )
     if not converged and (found.residual <= epsilon or run.share):
         cause = "Episodes can last too long for floating point to vouch for more"
+        if found.value_error_bound > abs(run.values).max():
+            cause = "Episodes can last too long for floating point: trust neither values nor policy"
         if sweeping:
             cause = "At gamma=1 a small residual proves nothing. Call solve with no method"
         return ConvergenceWarning(f"{run.method} stopped at {_reached(run)}. {cause}")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from goalvi.certificate import PASSES
 from goalvi.compiled import compiled
 from goalvi.errors import ModelError
+from goalvi.margins import PASSES
 from goalvi.mdp import MDP
 from goalvi.operators import ROUNDING, TINY
 from goalvi.reachability import outward

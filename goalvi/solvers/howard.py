@@ -4,15 +4,17 @@ from typing import Unpack
 
 import numpy as np
 
-from goalvi.certificate import greedy_ending_policy
+from goalvi.dawdling import BEARABLE
 from goalvi.gains import gains
 from goalvi.improvement import better_policies, nearest_first
 from goalvi.linear import chain_values
+from goalvi.margins import greedy_ending_policy
 from goalvi.mdp import MDP
 from goalvi.operators import ROUNDING, TINY, improve
 from goalvi.regrouping import following
 from goalvi.solution import Solution
 from goalvi.solvers.run import Options, Run
+from goalvi.table import Floats
 
 
 def policy_iteration(mdp: MDP, epsilon: float = 1e-3, **options: Unpack[Options]) -> Solution:
@@ -66,10 +68,19 @@ def to_the_last_digit(run: Run, passes: int) -> None:
 
     Up to `passes` of improvement are made between two linear solves. They count as one sweep.
     """
+    _improve(run, run.values, passes)
+    # Hopeful values favour a policy that puts off the end for too long to be evaluated.
+    if run.reduced and run.warm and not run.cut_short:
+        error = run.certificate().value_error_bound
+        if not error <= BEARABLE * np.abs(run.values).max():
+            _improve(run, np.zeros_like(run.values), passes)
+
+
+def _improve(run: Run, guess: Floats, passes: int) -> None:
     table, gamma, run.sight = run.mdp.table, run.mdp.gamma, TINY / ROUNDING
     if run.reduced:
         order = np.arange(run.mdp.n_states, dtype=np.uint32)
-        policy = greedy_ending_policy(run.reduced, gains(table, gamma, run.values))
+        policy = greedy_ending_policy(run.reduced, gains(table, gamma, guess))
     else:
         order = nearest_first(table, run.mdp.goals)
         policy = run.certificate().pairs.astype(np.int64)
