@@ -49,7 +49,7 @@ def certify_undiscounted(mdp: MDP, reduced: Reduced, values: Floats) -> Certific
     with np.errstate(all="ignore"):
         error = float(margin_of(reduced.table, found, policy).max())
         if is_loose(error, found, policy):
-            policy, error = without_dawdling(mdp, reduced, values, policy, error)
+            policy, error = without_dawdling(mdp, reduced, values, found, policy, error)
     improved = np.where(reduced.dead, 0, improve(mdp, reduced.restored(values))[0])
     residuals = np.abs(improved - values[reduced.place])
     return Certificate(

@@ -35,10 +35,10 @@ def is_loose(error: float, found: Gains, policy: Integers) -> bool:
 
 
 def without_dawdling(
-    mdp: MDP, reduced: Reduced, values: Floats, greedy: Integers, error: float
+    mdp: MDP, reduced: Reduced, values: Floats, found: Gains, greedy: Integers, error: float
 ) -> tuple[Integers, float]:
     """Return a policy and its error bound: the `greedy` one and `error`, or a better pair."""
-    found, scale = gains(reduced.table, 1.0, values), np.abs(values).max()
+    scale = np.abs(values).max()
     policy, over = greedy, _most_overrated(reduced, found, greedy)
     if not over <= BEARABLE * scale:
         hurried = _hurried_policy(reduced, found, HASTE * scale)

@@ -193,13 +193,14 @@ def test_the_informed_bound_does_not_warn_of_rounding_where_seeing_is_worth_noth
     assert bound.value([1, 0]) == pytest.approx(-0.3 * gamma / (1 - gamma))
 
 
-def test_a_limit_by_count_warns_and_repeats(monkeypatch):
+@pytest.mark.parametrize("seconds", [1000, math.inf])
+def test_a_limit_by_count_warns_and_repeats(seconds, monkeypatch):
     monkeypatch.setattr(trials, "TIME_LIMIT", 0)  # which a count replaces
     with pytest.warns(gv.ConvergenceWarning, match="max_backups=150") as caught:
         first = pomdp.solve(tiger(), max_backups=150)
     assert caught[0].filename == __file__
     monkeypatch.setattr(trials, "MEMORY", 150 * 32 * 2)
-    second = pomdp.solve(tiger(), time_limit=math.inf)
+    second = pomdp.solve(tiger(), time_limit=seconds)
     assert (first.lower, first.upper, 150) == (second.lower, second.upper, second.backups)
     assert "not converged after 150 backups" in repr(first)
 

@@ -250,6 +250,12 @@ def test_bounds_that_stand_still_do_not_end_a_search(search):
     assert found.converged and found.value == -40_000
 
 
+def test_a_long_queue_that_has_an_end_needs_no_lower_bound(search):
+    table = {n: drift(n) for n in range(4000)}
+    assert search(table, 5).converged
+    assert search(lambda n: table.get(n, {}), 5, max_expanded=5000).converged
+
+
 def test_the_default_heuristic_does_not_miss_a_prize_in_silence(search):
     lake = gymnasium.make("FrozenLake-v1").unwrapped.P
     with pytest.raises(gv.ModelError, match="state 14.*default heuristic"):

@@ -256,6 +256,13 @@ def test_a_policy_that_dawdles_does_not_spoil_the_bound(method, n, prize):
     assert_bounds_hold(model, [0] + [prize] * n, solution)  # two tries, on average
 
 
+def test_where_every_policy_takes_too_long_the_warning_says_not_to_trust_the_result():
+    away = [offers[:1] for offers in slippery_hall(40, 3)]
+    with pytest.warns(gv.ConvergenceWarning, match="trust neither values nor policy"):
+        solution = gv.solve(exact.as_mdp(away))
+    assert not solution.converged and abs(solution.values[-1] - 3) <= solution.value_error_bound
+
+
 @pytest.mark.slow
 def test_a_large_lake_with_few_holes():
     lake = gymnasium.make("FrozenLake-v1", desc=generate_random_map(32, 0.9, seed=0))

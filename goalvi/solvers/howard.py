@@ -14,7 +14,7 @@ from goalvi.operators import ROUNDING, TINY, improve
 from goalvi.regrouping import following
 from goalvi.solution import Solution
 from goalvi.solvers.run import Options, Run
-from goalvi.table import Floats
+from goalvi.table import Indices, Integers
 
 
 def policy_iteration(mdp: MDP, epsilon: float = 1e-3, **options: Unpack[Options]) -> Solution:
@@ -68,25 +68,24 @@ def to_the_last_digit(run: Run, passes: int) -> None:
 
     Up to `passes` of improvement are made between two linear solves. They count as one sweep.
     """
-    _improve(run, run.values, passes)
+    table, reduced, run.sight = run.mdp.table, run.reduced, TINY / ROUNDING
+    if not reduced:
+        order = nearest_first(table, run.mdp.goals)
+        return _improve(run, run.certificate().pairs.astype(np.int64), order, passes)
+    order = np.arange(run.mdp.n_states, dtype=np.uint32)
+    _improve(run, greedy_ending_policy(reduced, gains(table, 1.0, run.values)), order, passes)
     # Hopeful values favour a policy that puts off the end for too long to be evaluated.
-    if run.reduced and run.warm and not run.cut_short:
+    if run.warm and not run.cut_short:
         error = run.certificate().value_error_bound
         if not error <= BEARABLE * np.abs(run.values).max():
-            _improve(run, np.zeros_like(run.values), passes)
+            cold = gains(table, 1.0, np.zeros_like(run.values))
+            _improve(run, greedy_ending_policy(reduced, cold), order, passes)
 
 
-def _improve(run: Run, guess: Floats, passes: int) -> None:
-    table, gamma, run.sight = run.mdp.table, run.mdp.gamma, TINY / ROUNDING
-    if run.reduced:
-        order = np.arange(run.mdp.n_states, dtype=np.uint32)
-        policy = greedy_ending_policy(run.reduced, gains(table, gamma, guess))
-    else:
-        order = nearest_first(table, run.mdp.goals)
-        policy = run.certificate().pairs.astype(np.int64)
+def _improve(run: Run, policy: Integers, order: Indices, passes: int) -> None:
     if not run.may_sweep():
         return
-    for values, made in better_policies(table, gamma, policy, order, passes):
+    for values, made in better_policies(run.mdp.table, run.mdp.gamma, policy, order, passes):
         if not run.may_sweep():
             break
         change, run.values = float(np.abs(values - run.values).max()), values
